@@ -84,7 +84,7 @@ test.for(examples.map((match) => match.slice(1)))(
     cli.write("package.json", '{ "type": "module" }');
     mkdirSync(cli.file("node_modules"));
     symlinkSync(resolve("."), cli.file("node_modules/tockloader-ts"));
-    expect(typeErrors(cli.write("example.ts", code))).toEqual([]);
+    expect(await typeErrors(cli.write("example.ts", code))).toEqual([]);
     cli.write("example.js", (await transform(code, { loader: "ts" })).code);
     const run = execa({ cwd: cli.file("."), timeout: 100_000, stripFinalNewline: false });
     expect((await run(process.execPath, ["example.js"], { env: cli.env })).stdout).toBe(output);

@@ -28,6 +28,7 @@ export interface Launcher {
 }
 
 const running = new AsyncLocalStorage<Process>();
+let launchCount = 0;
 
 export function currentProcess(): Process {
   const current = running.getStore();
@@ -96,7 +97,17 @@ async function serve(
       return answer.startsWith("+") ? answer.slice(1) : undefined;
     },
   };
-  send(`exit ${await running.run(launch, () => main(launch))}`);
+  send(`exit ${await runAs(launch, main)}`);
+}
+
+async function runAs(launch: Process, main: (launch: Process) => Promise<number>): Promise<number> {
+  launchCount++;
+  try {
+    return await running.run(launch, () => main(launch));
+  } finally {
+    // While the storage is on, it slows every promise in this process.
+    if (--launchCount === 0) running.disable();
+  }
 }
 
 async function* wordsFrom(socket: Socket): AsyncGenerator<string, undefined> {

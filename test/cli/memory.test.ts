@@ -1,4 +1,5 @@
 import { truncateSync } from "node:fs";
+import { resolve } from "node:path";
 import { expect, test } from "vitest";
 import { makeTbf } from "../support/apps.js";
 import { sandbox } from "../support/cli.js";
@@ -26,14 +27,18 @@ test.for([
 test("installing into a large flash file does not load it", async () => {
   const cli = sandbox();
   truncateSync(cli.write("f.bin", ""), 128 * MIB);
-  const report = 'process.on("exit", () => console.log(process.resourceUsage().maxRSS * 1024))';
-  const env = { ...cli.env, NODE_OPTIONS: `--require ${cli.write("report.cjs", report)}` };
+  const env = {
+    ...cli.env,
+    NODE_OPTIONS: `--require ${JSON.stringify(resolve("test/bench/peak-memory.cjs"))}`,
+    PEAK_MEMORY_FILE: cli.file("peak"),
+  };
   const board = ["--flash-file", "f.bin", "--arch", "cortex-m4", "--app-address", 0];
-  const { exitCode, stdout } = await cli.start(
+  const { exitCode } = await cli.start(
     ["install", cli.write("a.tbf", makeTbf({ name: "a" })), board],
     { env },
   );
   expect(exitCode).toBe(0);
-  expect(Number(stdout)).toBeGreaterThan(0);
-  expect(Number(stdout)).toBeLessThan(128 * MIB);
+  const peak = Number(cli.read("peak")) * 1024;
+  expect(peak).toBeGreaterThan(0);
+  expect(peak).toBeLessThan(128 * MIB);
 });

@@ -52,7 +52,7 @@ test("a new variant joins the union, in the order of its rank", async () => {
     "early",
     "late",
   ]);
-  expect(typeErrors(file)).toEqual([]);
+  expect(await typeErrors(file)).toEqual([]);
 });
 
 test("a new operation is dispatched with the arguments that each variant takes", async () => {
@@ -64,7 +64,7 @@ test("a new operation is dispatched with the arguments that each variant takes",
   expect(await Promise.all((await dispatchers(file)).map((channel) => channel.add(2, 3)))).toEqual([
     5, 2,
   ]);
-  expect(typeErrors(file)).toEqual([]);
+  expect(await typeErrors(file)).toEqual([]);
 });
 
 test("an optional operation can be asked for, and is a typed error where it is absent", async () => {
@@ -110,18 +110,23 @@ test("the check mode passes a fresh file and fails a stale one", async () => {
     complaints.mockRestore();
   });
   // In this process, since a launch would spend seconds on loading the compiler again.
-  const check = async () => {
+  const check = async (run) => {
     process.argv = ["node", "main.ts", "--check", cli.file("channels")];
-    vi.resetModules();
-    await import("../../src/dispatch/main.js");
+    // The query runs this one module again. Resetting all of them would reach into other test files.
+    await import(`${resolve("src/dispatch/main.ts")}?${run}`);
     return { exitCode: process.exitCode ?? 0, stderr: complaints.mock.calls.join() };
   };
-  expect((await check()).exitCode).toBe(0);
+  expect((await check("fresh")).exitCode).toBe(0);
   appendFileSync(file, "// edited\n");
-  expect(await check()).toMatchObject({ exitCode: 1, stderr: expect.stringContaining("stale") });
+  expect(await check("edited")).toMatchObject({
+    exitCode: 1,
+    stderr: expect.stringContaining("stale"),
+  });
 });
 
-test("the types of narrowing.types.ts hold, and a wrong one would be seen", () => {
-  expect(typeErrors(sandbox().write("wrong.ts", 'export const n: number = "";'))).toHaveLength(1);
-  expect(typeErrors(resolve("test/dispatch/narrowing.types.ts"))).toEqual([]);
+test("the types of narrowing.types.ts hold, and a wrong one would be seen", async () => {
+  expect(
+    await typeErrors(sandbox().write("wrong.ts", 'export const n: number = "";')),
+  ).toHaveLength(1);
+  expect(await typeErrors(resolve("test/dispatch/narrowing.types.ts"))).toEqual([]);
 });

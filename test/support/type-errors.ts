@@ -1,27 +1,19 @@
 import { resolve } from "node:path";
-import ts from "typescript";
+import { execa } from "execa";
 
-const options = {
-  strict: true,
-  noEmit: true,
-  noUnusedLocals: true,
-  module: ts.ModuleKind.NodeNext,
-  target: ts.ScriptTarget.ES2023,
-  lib: ["lib.es2023.d.ts"],
-  types: ["node"],
-  typeRoots: [resolve("node_modules/@types")],
-};
-const host = ts.createCompilerHost(options);
-const parsed = new Map();
+const flags = [
+  ["--ignoreConfig", "--noEmit", "--strict", "--noUnusedLocals", "--skipLibCheck"],
+  ["--module", "nodenext", "--target", "es2023", "--lib", "es2023", "--pretty", "false"],
+  ["--types", "node", "--typeRoots", resolve("node_modules/@types")],
+].flat();
 
-/** The type errors in one file. What it imports is parsed once for all calls. */
-export function typeErrors(file) {
-  const getSourceFile = (name, ...rest) =>
-    parsed.get(name) ?? parsed.set(name, host.getSourceFile(name, ...rest)).get(name);
-  const program = ts.createProgram([file], options, { ...host, getSourceFile });
-  const source = program.getSourceFile(file);
-  return [
-    ...program.getSyntacticDiagnostics(source),
-    ...program.getSemanticDiagnostics(source),
-  ].map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, "\n"));
+/** The type errors in one file, and in what it imports. */
+export async function typeErrors(file) {
+  const tsc = resolve("node_modules/typescript-native/bin/tsc");
+  const { failed, stdout, stderr } = await execa(process.execPath, [tsc, ...flags, file], {
+    reject: false,
+  });
+  const errors = stdout.split("\n").filter((line) => line.includes("error TS"));
+  if (failed && errors.length === 0) throw new Error(`The compiler failed: ${stdout}${stderr}`);
+  return errors;
 }
