@@ -58,8 +58,8 @@ export function judge<App extends Examined>(
     const subject = apps[index];
     if (!subject) return [];
     // A kernel that skips the app says nothing of its RAM or its slot.
-    const alternatives = others.flatMap((variant) => {
-      const other = variant.fates[index];
+    const alternatives = others.flatMap(({ variant, fates }) => {
+      const other = fates[index];
       return other && other.kind !== "skipped" ? [{ variant, fate: other }] : [];
     });
     const parts = [
@@ -90,7 +90,10 @@ export function unknownSlotNotes({ started }: Boot, { slots }: Kernel): Finding[
 }
 
 /** The boots of the other kernels that could have left the same flash, the least different first. */
-function plausibleBoots(apps: readonly Examined[], expected: Kernel): (Variant & Boot)[] {
+function plausibleBoots(
+  apps: readonly Examined[],
+  expected: Kernel,
+): { variant: Variant; fates: readonly Fate[] }[] {
   const raised = [
     ramStartDoubt(expected),
     ramSizeDoubt(expected),
@@ -108,8 +111,8 @@ function plausibleBoots(apps: readonly Examined[], expected: Kernel): (Variant &
   const { least, most } = expected.protection.overhead;
   return variants.flatMap((variant) =>
     Array.from({ length: (most - least) / OVERHEAD_STEP + 1 }, (_, step) => ({
-      ...variant,
-      ...boot(apps, variant.kernel, least + step * OVERHEAD_STEP),
+      variant,
+      fates: boot(apps, variant.kernel, least + step * OVERHEAD_STEP).fates,
     })),
   );
 }

@@ -52,6 +52,12 @@ export type Habit = "append" | "keep-home" | "lowest";
 const EFFORT = 250_000;
 const EFFORT_OF_A_STEP = 10;
 
+/** Spelled out, since a spread here slows the whole search. */
+export function placedAt<App extends Placeable>(spot: Spot, owner: App): Placed<App> {
+  const { build, address, length, app, header } = spot;
+  return { build, address, length, app, header, owner };
+}
+
 export class Draft<App extends Placeable> {
   /** In flash order, the standing ones too. */
   readonly apps: Placed<App>[];
@@ -109,12 +115,12 @@ export class Draft<App extends Placeable> {
       .filter(({ address }) => address >= floor)
       .toSorted((a, b) => endOf(a) - endOf(b))
       .find((one) => this.#tryOut(one, owner));
-    return spot && { ...spot, owner };
+    return spot && placedAt(spot, owner);
   }
 
   /** Undefined if the spot breaks a demand. */
   #tryOut(spot: Spot, owner: App): { placed: Placed<App>; runs: boolean } | undefined {
-    const placed = { ...spot, owner };
+    const placed = placedAt(spot, owner);
     if (this.problem.forbids?.(placed)) return undefined;
     const { failing, extraRuns } = this.#boot(placed);
     const isHarmless = failing.every((app) => this.#failingAtFirst.has(app));

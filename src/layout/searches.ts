@@ -1,7 +1,7 @@
 // The searches that an install can run, which differ in the apps that may leave their places.
 
 import type { Range } from "../support/ranges.js";
-import type { Demands, Placed } from "./draft.js";
+import { placedAt, type Demands, type Placed } from "./draft.js";
 import type { InstallRequest, PlannedApp } from "./install-plan.js";
 import { fitsEmptyBoard, isFixed, place, type Arrangement } from "./placement.js";
 import { runningIn } from "./running-apps.js";
@@ -50,7 +50,7 @@ export function searchesFor(
     const loose = new Set(unpinned);
     const unplaced = apps.filter((app) => !app.pin || loose.has(app));
     const standing = apps.flatMap((owner) =>
-      owner.pin && !loose.has(owner) ? [{ ...owner.pin, owner }] : [],
+      owner.pin && !loose.has(owner) ? [placedAt(owner.pin, owner)] : [],
     );
     const problem = { ...space, ...demands, unplaced, standing, damaged, fit };
     for (const arrangement of arrangements) {
