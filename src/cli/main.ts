@@ -1,14 +1,8 @@
-// The command line's entry: runs one command, and turns its end into an exit status.
+// The command line's entry: what belongs to the process, and not to the command.
 
-import { CommanderError, type Command } from "commander";
 import { exitStatus } from "../errors/codes.js";
-import { asTockloaderError } from "../errors/error.js";
-import { commandsUnder, normalizeArguments } from "./arguments.js";
-import { COMPLETE_COMMAND, completionsFor } from "./completion.js";
-import { catchSignals, interruptedStatus, interruption } from "./interruption.js";
-import { emit, print } from "./output.js";
-import { buildProgram } from "./program.js";
-import { reportFailure, setDebug } from "./reporter.js";
+import { runCommandLine } from "./command-line.js";
+import { catchSignals, interruption } from "./interruption.js";
 import { dropClosedTerminals } from "./terminal.js";
 
 catchSignals();
@@ -16,42 +10,8 @@ process.on("exit", dropClosedTerminals);
 // Node exits when nothing is left to wait for, which must not pass for a command that finished.
 process.exitCode = exitStatus.internal;
 
-void run(process.argv.slice(2)).then((status) => {
+void runCommandLine(process.argv.slice(2)).then((status) => {
   process.exitCode = status;
   // A reader that has stalled must not keep a failed or interrupted command alive.
   if (status !== 0 || interruption.signal.aborted) setTimeout(() => process.exit(), 2000).unref();
 });
-
-async function run(words: readonly string[]): Promise<number> {
-  const program = buildProgram(words);
-  program.on("option:debug", setDebug);
-  try {
-    if (words[0] !== COMPLETE_COMMAND) return await parseAndRun(program, words);
-    await print((await completionsFor(program, words.slice(1))).join("\n"));
-    return 0;
-  } catch (cause) {
-    const error = asTockloaderError(cause);
-    reportFailure(error);
-    return error.code === "interrupted" ? interruptedStatus() : error.exitStatus;
-  }
-}
-
-/** Commander's help and version are written as any result is, so that writing them can fail too. */
-async function parseAndRun(program: Command, words: readonly string[]): Promise<number> {
-  let text = "";
-  for (const command of commandsUnder(program)) {
-    command.configureOutput({
-      writeOut: (more) => (text += more),
-      writeErr: (more) => process.stderr.on("error", () => undefined).write(more),
-    });
-  }
-  try {
-    await program.parseAsync(normalizeArguments(program, words), { from: "user" });
-    return 0;
-  } catch (cause) {
-    if (!(cause instanceof CommanderError)) throw cause;
-    return cause.exitCode === 0 ? 0 : exitStatus.usage;
-  } finally {
-    if (text !== "") await emit(text);
-  }
-}

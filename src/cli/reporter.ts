@@ -63,7 +63,7 @@ export function logLines(level: keyof typeof colors, message: string): void {
   const text = message
     .split(/\r?\n/)
     .map((line, at) => `${at === 0 ? tag : " ".repeat(plain.length)} ${printable(line)}\n`);
-  write((hasBar ? "\r\x1b[K" : "") + text.join(""));
+  writeLog((hasBar ? "\r\x1b[K" : "") + text.join(""));
   hasBar = false;
 }
 
@@ -74,14 +74,14 @@ function drawBar({ action, done, total }: Extract<TockloaderEvent, { kind: "prog
   const width = Math.max(0, Math.min(40, columns - title.length - figures.length - 2));
   const bar = "█".repeat(Math.floor((width * done) / total)).padEnd(width, "░");
   hasBar = done < total;
-  write(`\r${hasBar ? `${title} ${bar} ${figures}`.slice(0, columns) : ""}\x1b[K`);
+  writeLog(`\r${hasBar ? `${title} ${bar} ${figures}`.slice(0, columns) : ""}\x1b[K`);
 }
 
 function isTerminal(): boolean {
   return process.stderr.isTTY && process.env["TERM"] !== "dumb";
 }
 
-function write(text: string): void {
+export function writeLog(text: string): void {
   // A log that nobody reads any more is no reason to stop in the middle of an install.
   if (!isListening) process.stderr.on("error", () => undefined);
   isListening = true;

@@ -5,13 +5,14 @@ import { findBoard, namesOf } from "../../src/boards/known-boards.js";
 import { resolveSettings } from "../../src/boards/settings.js";
 import { channelVariants } from "../../src/channels/select.js";
 import { withBoardFile } from "../../src/files/board-file.js";
-import { fixture, sandbox } from "../support/cli.js";
+import { fixture } from "../support/cli.js";
+import { quickSandbox } from "../support/in-process.js";
 import { failureOf } from "../support/images.js";
 
 const load = (cli, content) => withBoardFile({ board: cli.write("mine.toml", content) });
 
 test("a board file places apps, and --app-end cuts them short", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   cli.write("mine.toml", 'arch = "cortex-m4"\nflash_start = 0x1000\napp_address = 0x3000\n');
   const flags = [fixture("small.tab"), "--board", "./mine.toml", "--flash-file", "f.bin"];
   await cli.fails(3, /small/, "install", flags, "--app-end", "0x3100");
@@ -20,7 +21,7 @@ test("a board file places apps, and --app-end cuts them short", async () => {
 });
 
 test("each board of the JSON listing, saved as TOML, is that board again", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const { boards } = await cli.json("list-known-boards");
   expect(boards.find(({ name }) => name === "hail")).toMatchObject({
     app_address: 0x3_0000,
@@ -35,7 +36,7 @@ test("each board of the JSON listing, saved as TOML, is that board again", async
 });
 
 test("a file changes only what it names of the board that it extends", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const options = await load(
     cli,
     'extends = "nrf52dk"\napp_address = 0x50000\n[jlink]\nspeed = 100',
@@ -53,7 +54,7 @@ test("a file changes only what it names of the board that it extends", async () 
 
 test("a chip brings its facts, in place of the former chip's", async () => {
   const { definition } = await load(
-    sandbox(),
+    quickSandbox(),
     'extends = "nrf52840dk"\nchip = "nrf52833"\napp_end = 0x80000',
   );
   expect(definition).toMatchObject({ flashEnd: 0x8_0000, jlink: { device: "nrf52833_xxAA" } });
@@ -79,7 +80,7 @@ test.for([
   ["jlink = 3", /line 2: jlink must be a table/],
   ["arch = ", /line 2: /],
 ])("an error names the key and the line: %j", async ([lines, pattern]) => {
-  const failure = await failureOf(load(sandbox(), `extends = "hail"\n${lines}\n`));
+  const failure = await failureOf(load(quickSandbox(), `extends = "hail"\n${lines}\n`));
   expect(failure).toMatch(/^bad-file: .*mine.toml: /);
   expect(failure).toMatch(pattern);
 });
@@ -92,7 +93,7 @@ test.for([
     /line 2: extends names no known board/,
   ],
 ])("a file without a whole board is refused: %#", async ([content, pattern]) => {
-  expect(await failureOf(load(sandbox(), content))).toMatch(pattern);
+  expect(await failureOf(load(quickSandbox(), content))).toMatch(pattern);
 });
 
 test("default_channel takes every channel that reaches hardware", () => {
@@ -106,7 +107,7 @@ test("default_channel takes every channel that reaches hardware", () => {
 });
 
 test("a chip that is too small for the board that it extends is the one blamed", async () => {
-  expect(await failureOf(load(sandbox(), 'extends = "nrf52840dk"\nchip = "nRF52832"'))).toMatch(
-    /line 2: chip does not suit/,
-  );
+  expect(
+    await failureOf(load(quickSandbox(), 'extends = "nrf52840dk"\nchip = "nRF52832"')),
+  ).toMatch(/line 2: chip does not suit/);
 });

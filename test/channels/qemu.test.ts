@@ -4,7 +4,8 @@ import { selectChannel } from "../../src/channels/select.js";
 import { listen } from "../../src/operations/listen.js";
 import { reset } from "../../src/operations/reset.js";
 import { makeTab, makeTbf } from "../support/apps.js";
-import { eventually, sandbox } from "../support/cli.js";
+import { eventually } from "../support/cli.js";
+import { quickSandbox } from "../support/in-process.js";
 import { hasQemu, qemuGuest } from "../support/qemu.js";
 
 const untilPrompt = ["--until", "tock\\$ ", "--timeout", 60];
@@ -31,9 +32,9 @@ describe.runIf(hasQemu)("the real QEMU", () => {
   ])(
     "boots rv%d from %s with the apps, starts afresh each time, and leaves nothing",
     async ([bits, kernel]) => {
-      const cli = sandbox();
+      const cli = quickSandbox();
       const flags = [await qemuGuest(cli, bits), "--kernel", kernel, untilPrompt];
-      const first = await cli.ok(
+      const first = await cli.built.ok(
         "run",
         flags,
         writeApp(cli, "one", bits),
@@ -48,7 +49,7 @@ describe.runIf(hasQemu)("the real QEMU", () => {
   );
 
   test("--qemu-image keeps the flash, kernel included", async () => {
-    const cli = sandbox();
+    const cli = quickSandbox();
     const board = await qemuGuest(cli);
     const lost = await cli.ok("install", writeApp(cli, "one"), board, "--kernel", "guest.bin");
     expect(lost.stderr).toMatch(/not kept/);
@@ -65,7 +66,7 @@ describe.runIf(hasQemu)("the real QEMU", () => {
   });
 
   test("--watch reboots on every build, also after the guest has ended QEMU", async () => {
-    const cli = sandbox();
+    const cli = quickSandbox();
     const flags = [await qemuGuest(cli), "--kernel", "guest.bin", "--watch"];
     const child = cli.start(["run", flags, writeApp(cli, "one")]);
     const boots = (count) =>
@@ -85,7 +86,7 @@ describe.runIf(hasQemu)("the real QEMU", () => {
   });
 
   test("it has no network or display, takes more arguments, and does not outlive a SIGKILL", async () => {
-    const cli = sandbox();
+    const cli = quickSandbox();
     const more = ["--qemu-args", "-name 'my guest'"];
     const child = cli.start(["listen", await qemuGuest(cli), "--kernel", "guest.bin", more]);
     await eventually(() => expect(child.seen.stdout).toContain("tock$ "));
@@ -97,7 +98,7 @@ describe.runIf(hasQemu)("the real QEMU", () => {
   });
 
   test("what is missing or wrong is named", async () => {
-    const cli = sandbox();
+    const cli = quickSandbox();
     const board = await qemuGuest(cli);
     await cli.fails(2, /needs a kernel/, "listen", board);
     await cli.fails(2, /no kernel at 0x80000000/, "listen", board, "--qemu-image", "new.bin");
@@ -128,7 +129,7 @@ test.for([
   ["8.2.0", "smepmp"],
   ["10.0.2", "smepmp"],
 ])("QEMU %s is asked for %s", async ([version, property]) => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const script = `#!/bin/sh\n[ "$1" = --version ] && echo "QEMU emulator version ${version}" || echo "$@"\n`;
   const flags = [
     "--qemu-cmd",
@@ -146,7 +147,7 @@ test.for([
 });
 
 test("`reset` succeeds, and a listener on the same channel sees a new boot", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   vi.stubEnv("TOCKLOADER_SOCKET_FOLDER", cli.env.TOCKLOADER_SOCKET_FOLDER);
   onTestFinished(() => void vi.unstubAllEnvs());
   const script = '#!/bin/sh\n[ "$1" = --version ] || { echo "boot $$"; read -r _; }\n';

@@ -3,7 +3,8 @@ import { execa } from "execa";
 import { SerialPort } from "serialport";
 import { expect, onTestFinished, test } from "vitest";
 import { makeTab, makeTbf } from "../support/apps.js";
-import { eventually, fixture, sandbox, virtualBoard } from "../support/cli.js";
+import { eventually, fixture, virtualBoard } from "../support/cli.js";
+import { quickSandbox } from "../support/in-process.js";
 
 const WRITE_PAGE = 0x07;
 const onLinux = process.platform === "linux";
@@ -22,7 +23,7 @@ async function boardWithTwoApps(cli, options) {
 }
 
 test("a page that never verifies fails the command, and the app stays hidden", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const { board, update } = await boardWithTwoApps(cli);
   board.faultFor = (code, payload) =>
     code === WRITE_PAGE && payload.readUInt32LE() === 0x4_0400 ? "garble-page" : undefined;
@@ -31,11 +32,15 @@ test("a page that never verifies fails the command, and the app stays hidden", a
 });
 
 test("unplugging ends in a link error, and `update` finishes afterwards", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const { board, update, isUpdated } = await boardWithTwoApps(cli);
   let writes = 0;
   board.faultFor = (code) => (code === WRITE_PAGE && ++writes === 4 ? "unplug" : undefined);
-  await cli.fails(5, /link to .* was lost[^]*"large" is now .* absent/, update.with(0, "update"));
+  await cli.built.fails(
+    5,
+    /link to .* was lost[^]*"large" is now .* absent/,
+    update.with(0, "update"),
+  );
   expect(board.apps()).toEqual(["small"]);
   await board.plugIn();
   await cli.ok(update.with(0, "update"));
@@ -43,7 +48,7 @@ test("unplugging ends in a link error, and `update` finishes afterwards", async 
 });
 
 test("Ctrl-C stops between pages, restarts the board and says what to run", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const { board, update } = await boardWithTwoApps(cli);
   await eventually(() => expect(board.boots).toBe(1));
   const child = cli.start(update);
@@ -63,7 +68,7 @@ test("Ctrl-C stops between pages, restarts the board and says what to run", asyn
 test.runIf(onLinux).for([false, true])(
   "a kernel on Tock's USB is reset by 1200 baud (the port vanishes: %s)",
   async (reenumerates) => {
-    const cli = sandbox();
+    const cli = quickSandbox();
     const board = await virtualBoard({ staysInBootloader: false, reenumerates, nativeUsb: true });
     board.reset();
     await cli.ok("install", fixture("small.tab"), board.flags);
@@ -72,19 +77,19 @@ test.runIf(onLinux).for([false, true])(
 );
 
 test.runIf(onLinux)("another program that has the port open is named", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const board = await virtualBoard();
   const other = execa("sh", ["-c", 'exec 3<"$0"; echo; exec cat', board.port], { reject: false });
   onTestFinished(() => void other.kill());
   await new Promise((resolve) => other.stdout.once("data", resolve));
   const named = new RegExp(`is also open in cat \\(process ${other.pid}\\), which`);
-  await cli.fails(9, named, "listen", "--timeout", 0.1, board.flags);
+  await cli.built.fails(9, named, "listen", "--timeout", 0.1, board.flags);
   board.faultFor = () => "drop-reply";
   await cli.fails(4, named, "reset", "--no-bootloader-entry", board.flags);
 });
 
 test("--port takes a socket, a pty, a symlink or part of a description", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const [overSocket, board] = [await virtualBoard({ link: "socket" }), await virtualBoard()];
   cli.addUsbPort("ttyACM0", realpathSync(board.port), { product: "Nano 33 BLE" });
   await cli.ok("install", fixture("small.tab"), overSocket.flags);
@@ -96,12 +101,12 @@ test("--port takes a socket, a pty, a symlink or part of a description", async (
 });
 
 test("a port that is missing, busy or not a port says what to do", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const board = await virtualBoard();
   await cli.fails(4, /does not exist[^]*list-ports/, "list", "--port", cli.file("gone"));
   await cli.fails(4, /cannot be opened as a serial port/, "list", "--port", cli.write("plain", ""));
   const holder = await SerialPort.binding.open({ path: board.port, baudRate: 115_200 });
   onTestFinished(() => holder.close());
-  await cli.fails(4, /in use by another program[^]*Close that/, "list", board.flags);
+  await cli.built.fails(4, /in use by another program[^]*Close that/, "list", board.flags);
   await cli.fails(2, /socket:\/\/HOST:PORT/, "list", "--port", "socket://nowhere");
 });

@@ -4,13 +4,14 @@ import { realpathSync } from "node:fs";
 import { expect, test } from "vitest";
 import { kernelWalk } from "../../mocks/kernel-walker.js";
 import { makeTab, makeTbf, noise } from "../support/apps.js";
-import { eventually, fixture, has, sandbox, virtualBoard } from "../support/cli.js";
+import { eventually, fixture, has, virtualBoard } from "../support/cli.js";
+import { quickSandbox } from "../support/in-process.js";
 import { simulatedChip, toolBench } from "../support/rigs.js";
 
 const kernel = noise(3000);
 
 function caller() {
-  const cli = sandbox();
+  const cli = quickSandbox();
   cli.copy("small.tab");
   cli.write("kernel.bin", kernel);
   return { cli, sh: (line) => cli.ok(line.split(" ").filter(Boolean)) };
@@ -25,13 +26,13 @@ async function attachedBoard(cli, options) {
 const namesAt = (bytes, address) => kernelWalk(bytes, address).map(({ name }) => name);
 
 test("--version prints a bare version", async () => {
-  expect((await caller().sh("--version")).stdout).toMatch(/^\d+\.\d+\.\d+\n$/);
+  expect((await caller().cli.built.ok("--version")).stdout).toMatch(/^\d+\.\d+\.\d+\n$/);
 });
 
 test("libtock-c", async () => {
   const { cli, sh } = caller();
   const board = await attachedBoard(cli);
-  await sh("install small.tab");
+  await cli.built.ok("install", "small.tab");
   await sh(`--port ${board.port} install ${fixture("hashed.tab")}`);
   expect(board.apps()).toEqual(["small", "hashed"]);
   const bench = await toolBench(cli, ["JLinkExe"]);
@@ -138,7 +139,7 @@ test.for([
     0x3_0000,
   ],
 ])("%s", async ([, initial, flags, address, offset]) => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   if (initial !== undefined) cli.write("f.bin", initial);
   cli.write("examples/blink/build/blink.tab", makeTab(makeTbf({ name: "blink" }), "rv32imc"));
   await cli.ok("flash", flags.split(" "), address.split(" "), cli.write("kernel.bin", kernel));

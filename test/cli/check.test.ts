@@ -1,13 +1,13 @@
 import { expect, test } from "vitest";
 import { checkLines } from "../../src/cli/render/check.js";
 import { makeTab, makeTbf, words } from "../support/apps.js";
-import { sandbox } from "../support/cli.js";
+import { quickSandbox } from "../support/in-process.js";
 import { attributesFor, gap, kernels, recordings, tbf as appNamed } from "../support/kernels.js";
 import { APPS } from "../support/rigs.js";
 
 const file = ["--flash-file", "f.bin", "--board", "nrf52dk"];
 test("check explains each reason why an app will not run, and install warns of the same", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const kernel = Buffer.concat([
     words(0x2_0002, 0, 0x8_0103, 0x2000_8000, 0x2_0000, 0x8_0101, 0x100_0000),
     Buffer.from("TOCK"),
@@ -30,7 +30,7 @@ test("check explains each reason why an app will not run, and install warns of t
     Buffer.concat([Buffer.alloc(APPS - kernel.length), kernel, ...apps.map(([, tbf]) => tbf)]),
   );
   const report = JSON.parse(
-    (await cli.fails(7, /9 problems/, "check", file, "--output-format", "json")).stdout,
+    (await cli.built.fails(7, /9 problems/, "check", file, "--output-format", "json")).stdout,
   );
   expect(report.entries.map(({ findings }) => findings.map(({ code }) => code))).toEqual(
     apps.map(([codes]) => codes),
@@ -61,7 +61,7 @@ function flashFile(cli, name, entries) {
 }
 
 test.for(Object.keys(kernels))("check gives the RAM of a recorded boot: %s", async (name) => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const { apps, ran } = recordings(name)[1];
   const entries = apps.map((app) => appNamed(app.name, { minimumRam: app.minimumRam }));
   const { stdout } = await cli.run(
@@ -77,7 +77,7 @@ test.for(Object.keys(kernels))("check gives the RAM of a recorded boot: %s", asy
 });
 
 test("a fifth app fails check only once the slots are stated, and install will not push one out", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const flags = flashFile(cli, "rv32", [
     gap(0xf_ec00),
     ...[..."abcde"].map((name) => appNamed(name)),
@@ -104,7 +104,7 @@ test("on a terminal, usage has bars that fit it", () => {
 });
 
 test("install takes a custom kernel's slots", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const flags = ["--flash-file", "f.bin", "--board", "hail"];
   const tabs = ["a", "b"].map((name) => cli.write(`${name}.tbf`, makeTbf({ name })));
   expect((await cli.ok("install", tabs, flags, "--process-slots", 1)).stderr).toMatch(

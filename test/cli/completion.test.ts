@@ -42,14 +42,15 @@ test.for(
 
 test.runIf(has("fish"))("fish completes them too", async () => {
   const cli = withTockloaderOnPath();
-  for (const [typed, word] of completions) {
-    const script = `tockloader completion fish | source; complete -C '${typed}'`;
-    const { stdout } = await execa(findProgram("fish"), ["--no-config", "-c", script], {
-      cwd: cli.file("."),
-      env: { ...cli.env, PATH: `${cli.env.PATH}:/usr/bin:/bin` },
-    });
-    expect(stdout.split(/\s/)).toContain(word);
-  }
+  const asks = completions.map(([typed]) => `complete -C '${typed}'; echo ====`);
+  const script = `tockloader completion fish | source; ${asks.join("; ")}`;
+  const { stdout } = await execa(findProgram("fish"), ["--no-config", "-c", script], {
+    cwd: cli.file("."),
+    env: { ...cli.env, PATH: `${cli.env.PATH}:/usr/bin:/bin` },
+  });
+  const answers = stdout.split("====");
+  for (const [index, [, word]] of completions.entries())
+    expect(answers[index].split(/\s/)).toContain(word);
 });
 
 test.runIf(has("fish") && has("zsh"))("zsh and fish show descriptions", async () => {

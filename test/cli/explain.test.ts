@@ -1,12 +1,13 @@
 import { expect, test } from "vitest";
-import { eventually, fixture, sandbox } from "../support/cli.js";
+import { eventually, fixture } from "../support/cli.js";
+import { quickSandbox } from "../support/in-process.js";
 import { dumpText, elfPath, tbfBytes } from "../support/elf.js";
 
 const log = fixture("elf/riscv_wild_store.txt");
 const elf = ["--elf", elfPath("riscv_wild_store")];
 
 test("explain prints a piped crash while the pipe is still open", async () => {
-  const child = sandbox().start(["explain", elf]);
+  const child = quickSandbox().start(["explain", elf]);
   child.stdin.write(dumpText("riscv_wild_store"));
   await eventually(() => expect(child.seen.stdout).toContain("sample_sensor"));
   child.stdin.end();
@@ -24,9 +25,9 @@ test("explain prints a piped crash while the pipe is still open", async () => {
 });
 
 test("explain gives JSON, with demangled names", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   cli.write("log", "panicked at a.rs:1:1:\nKernel HardFault.\n\tpc  0x8\n\txpsr  0x0\n");
-  const { faults } = await cli.json("explain", "log", "--elf", elfPath("shapes/kernel"), elf);
+  const { faults } = await cli.built.json("explain", "log", "--elf", elfPath("shapes/kernel"), elf);
   expect(faults).toMatchObject([
     {
       culprit: "kernel",
@@ -39,15 +40,15 @@ test("explain gives JSON, with demangled names", async () => {
 });
 
 test("explain refuses files in the wrong role", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   await cli.fails(3, /it is an ELF file, not a log/, "explain", elf[1]);
   await cli.fails(3, /it is not an ELF file/, "explain", log, "--elf", log);
 });
 
 test("install takes an ELF and its options, which a TAB refuses", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const board = ["--flash-file", "flash", "--board", "nrf52840dk"];
-  await cli.ok("install", elfPath("arm_healthy"), board);
+  await cli.built.ok("install", elfPath("arm_healthy"), board);
   const tbf = tbfBytes("arm_healthy");
   expect(cli.read("flash").subarray(0x4_0000, 0x4_0000 + tbf.length)).toEqual(tbf);
   const options = "--name big --stack 0x1000 --app-heap 8 --kernel-heap 4 --kernel-version 2.1";

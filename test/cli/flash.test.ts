@@ -9,10 +9,11 @@ import {
 } from "../../src/operations/attributes.js";
 import { writeFlash } from "../../src/operations/raw-flash.js";
 import { noise } from "../support/apps.js";
-import { fixture, sandbox, virtualBoard } from "../support/cli.js";
+import { fixture, virtualBoard } from "../support/cli.js";
+import { quickSandbox } from "../support/in-process.js";
 
 test("flash joins its files, pads them, keeps the neighbours and skips what is there", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const board = await virtualBoard();
   board.flash.set(noise(2048), 0x2_0000);
   const command = [
@@ -25,7 +26,7 @@ test("flash joins its files, pads them, keeps the neighbours and skips what is t
     "-a0x20101",
     board.flags,
   ];
-  await cli.ok(command, "--set-attribute", "one", "1", "--set-attribute", "two", "-2");
+  await cli.built.ok(command, "--set-attribute", "one", "1", "--set-attribute", "two", "-2");
   const wanted = noise(2048);
   wanted.set(Buffer.concat([noise(600, 2), Buffer.from("bb"), Buffer.alloc(3, 0xee)]), 0x101);
   await cli.ok(command);
@@ -40,7 +41,7 @@ test("flash joins its files, pads them, keeps the neighbours and skips what is t
 });
 
 test("flash warns of the apps that it overwrites, and tells a file's kind by its content", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const board = await virtualBoard();
   await cli.ok("install", fixture("small.tab"), board.flags);
   await cli.fails(
@@ -56,7 +57,7 @@ test("flash warns of the apps that it overwrites, and tells a file's kind by its
 });
 
 test("the commands for a bootloader's tables change them, and no page", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const board = await virtualBoard();
   await cli.fails(3, /would overwrite the bootloader/, "write", 0xffff, 2, 0, board.flags);
   await cli.ok("set-attribute", "arch", "é", board.flags);
@@ -98,7 +99,7 @@ test.for(["0.6", "1.0"])(
 );
 
 test("read and dump-flash-page print a hex dump", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const { flags } = await virtualBoard();
   expect((await cli.ok("read", "0x400", 19, flags)).stdout).toBe(
     "00000400  54 4f 43 4b 42 4f 4f 54  4c 4f 41 44 45 52 31 2e  |TOCKBOOTLOADER1.|\n" +
@@ -113,7 +114,7 @@ test("read and dump-flash-page print a hex dump", async () => {
 });
 
 test("commands that need a bootloader say so elsewhere", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const file = ["--flash-file", "f.bin", "--board", "hail"];
   await cli.fails(3, /no Tock bootloader/, "list-attributes", file);
   await cli.fails(2, /flash-file channel has no "setStartAddress"/, "set-start-address", 0, file);
@@ -128,7 +129,7 @@ test.for([
   ["with a byte-order mark and CRLF", `\ufeff${pythonSettings.replaceAll("\n", "\r\n")}`],
   ["as UTF-16", Buffer.from(`\ufeff${pythonSettings}`, "utf16le")],
 ])("the local-board file is read %s", async ([, content]) => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   mkdirSync(cli.path("data/tockloader"), { recursive: true });
   writeFileSync(cli.path("data/tockloader/tockloader-local-board-v1"), content);
   await cli.ok("install", fixture("small.tab"), "--local-board");
@@ -136,7 +137,7 @@ test.for([
 });
 
 test("local-board set writes Python's file, and flush passes the path as one argument", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   await cli.fails(
     2,
     /--flash-address/,

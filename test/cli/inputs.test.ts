@@ -261,8 +261,5 @@ test.for([
   [["listen", "--rtt", ...file], /flash-file channel has no "console"/],
   [[], /Usage: tockloader/],
 ])("%j is a usage error", async ([args, message]) => {
-  const cli = quickSandbox();
-  // What commander itself refuses gets its status from the entry point, so it needs a launch.
-  const runner = /page size|option of|channel/.test(message.source) ? cli : cli.built;
-  expect((await runner.fails(2, message, args)).stdout).toBe("");
+  expect((await quickSandbox().fails(2, message, args)).stdout).toBe("");
 });

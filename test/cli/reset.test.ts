@@ -1,6 +1,7 @@
 import { realpathSync } from "node:fs";
 import { expect, test } from "vitest";
-import { eventually, sandbox, virtualBoard } from "../support/cli.js";
+import { eventually, virtualBoard } from "../support/cli.js";
+import { quickSandbox } from "../support/in-process.js";
 import { toolBench } from "../support/rigs.js";
 
 const onLinux = process.platform === "linux";
@@ -14,7 +15,7 @@ async function kit(cli) {
 }
 
 test("listen --reset --jlink resets through the probe, and types nothing", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const { bench, board } = await kit(cli);
   const flags = ["--reset", "--jlink", "--board", "nrf52dk", "--until", "booted", board.flags];
   const child = cli.start(["listen", flags], { stdin: "ignore" });
@@ -24,7 +25,7 @@ test("listen --reset --jlink resets through the probe, and types nothing", async
 });
 
 test("a probe's own port is reset through that probe, and no other", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const { bench, board } = await kit(cli);
   const other = await virtualBoard({ lacksBootloader: true, staysInBootloader: false });
   cli.addUsbPort("ttyACM0", realpathSync(board.port), { vendor: "1366", serial: "000683000001" });
@@ -36,18 +37,18 @@ test("a probe's own port is reset through that probe, and no other", async () =>
 });
 
 test.runIf(onLinux)("reset borrows the port, and listen shows the board start", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const board = await virtualBoard({ staysInBootloader: false, nativeUsb: true });
   board.reset();
   await eventually(() => expect(board.state).toBe("kernel"));
   const child = cli.start(["listen", "--until", "Apps found", board.flags], { stdin: "ignore" });
   await eventually(() => expect(child.seen.stderr).toContain("Listening"));
-  expect((await cli.ok("reset", board.flags)).stderr).toContain("Borrowing");
+  expect((await cli.built.ok("reset", board.flags)).stderr).toContain("Borrowing");
   expect([(await child).exitCode, board.boots]).toEqual([0, 2]);
 });
 
 test("a flash file cannot be reset", async () => {
-  await sandbox().fails(2, /no "reset" operation/, "reset", "--flash-file", "flash.bin");
+  await quickSandbox().fails(2, /no "reset" operation/, "reset", "--flash-file", "flash.bin");
 });
 
 test.for([[[]], [["--wait"]]])(
@@ -58,7 +59,7 @@ test.for([[[]], [["--wait"]]])(
       lacksBootloader: true,
       staysInBootloader: false,
     });
-    await sandbox().fails(
+    await quickSandbox().fails(
       4,
       /could not be reset/,
       "listen",

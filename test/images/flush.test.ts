@@ -6,7 +6,7 @@ import { decodeIntelHex } from "../../src/formats/intel-hex.js";
 import { logTo } from "../../src/support/events.js";
 import { makeTbf, noise } from "../support/apps.js";
 import { kernelBinary } from "../support/boards.js";
-import { sandbox } from "../support/cli.js";
+import { quickSandbox } from "../support/in-process.js";
 import { failureOf, unpackUf2 } from "../support/images.js";
 
 const app = makeTbf({ name: "app" });
@@ -14,7 +14,7 @@ const quiet = { log: logTo(undefined) };
 
 /** The CLI looks for a drive in the folder `drive`, and nowhere else. */
 function picoDesk() {
-  const cli = sandbox();
+  const cli = quickSandbox();
   cli.env.BOOTSEL_FOLDER = cli.file("drive");
   cli.write("app.tbf", app);
   const plugIn = (id = "RPI-RP2") =>
@@ -47,7 +47,7 @@ test("install on a Pico is one command, and works on the file alone while there 
   await cli.ok("install", "app.tbf", "--local-board", "--dry-run");
   await cli.fails(3, /nothing to update/, "update", "app.tbf", "--local-board");
   expect(existsSync(copy)).toBe(false);
-  expect((await cli.ok("install", "app.tbf")).stderr).toMatch(
+  expect((await cli.built.ok("install", "app.tbf")).stderr).toMatch(
     /replaces what the board held.*not verified/,
   );
   const { address, bytes, blocks } = unpackUf2(copy);
@@ -81,7 +81,7 @@ test.for([
   ["raspberry_pi_pico", "--flush-command", "cp {binary} x"],
   ["teensy40", "--no-auto-flush"],
 ])("`set %s %s` keeps flushing a step of its own", async (args) => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   await cli.ok("local-board", "set", args);
   expect(String(cli.read("../data/tockloader/tockloader-local-board-v1"))).not.toMatch(
     /auto_flush/,
@@ -89,7 +89,7 @@ test.for([
 });
 
 test("a local board can come from a board file, and have an end", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   cli.write("mine.toml", 'extends = "hail"\napp_address = 0x40000');
   cli.write("app.tbf", app);
   await cli.ok("local-board", "set", "mine.toml", "--app-end", 0x4_0400);
@@ -111,7 +111,7 @@ test("another board's drive is left alone", async () => {
 });
 
 test("the Teensy gets Intel HEX, and never an image without a kernel", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const local = { board: "teensy40", file: cli.write("f", noise(16)), loader: standIn(cli) };
   await flush(local, quiet);
   expect(String(cli.read("arguments"))).toMatch(/^--mcu=TEENSY40 -w -v \S+\.hex$/m);
@@ -128,7 +128,7 @@ test("the Teensy gets Intel HEX, and never an image without a kernel", async () 
 });
 
 test("an Apollo3 keeps its boot ROM's pages, and its loader must say that it succeeded", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const file = cli.write("f", Buffer.concat([Buffer.alloc(0xc000), noise(64)]));
   const local = { board: "redboard_artemis_nano", file, loaderTarget: "PORT" };
   await flush({ ...local, loader: standIn(cli, "echo 'Upload complete!'") }, quiet);
@@ -145,7 +145,7 @@ test("an Apollo3 keeps its boot ROM's pages, and its loader must say that it suc
 });
 
 test("the ESP32-C3 gets the image that esptool's elf2image makes", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const file = cli.write("f", noise(0x3_0001));
   await flush({ board: "esp32-c3-devkitM-1", file, loader: standIn(cli) }, quiet);
   expect(String(cli.read("arguments"))).toMatch(/^--chip esp32c3 write_flash .* 0x0 \S+\.bin$/m);

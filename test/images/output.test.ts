@@ -8,7 +8,8 @@ import { writeFlash } from "../../src/operations/raw-flash.js";
 import { buildImage } from "../../src/operations/image.js";
 import { makeTbf, noise, tabOf } from "../support/apps.js";
 import { boardFlash, kernelBinary } from "../support/boards.js";
-import { fixture, has, sandbox } from "../support/cli.js";
+import { fixture, has } from "../support/cli.js";
+import { quickSandbox } from "../support/in-process.js";
 import { failureOf, linkKernel, tool, unpackUf2 } from "../support/images.js";
 
 const PICO = 0x1000_0000;
@@ -19,11 +20,11 @@ const tabs = apps.map((tbf) => tabOf(tbf));
 test.skipIf(!hasTools)(
   "other tools read one and the same image from all three formats",
   async () => {
-    const cli = sandbox();
+    const cli = quickSandbox();
     const binary = linkKernel(cli, PICO, PICO + 0x4_0000);
     const files = apps.map((tbf, index) => cli.write(`${index}.tbf`, tbf));
     const board = "raspberry_pi_pico";
-    await cli.ok("image", "kernel.elf", files, "--board", board, "-o", "out.UF2");
+    await cli.built.ok("image", "kernel.elf", files, "--board", board, "-o", "out.UF2");
     const build = async (kernel, format) =>
       (
         await buildImage(await readKernelImage(cli.file(kernel), { board }), tabs, {
@@ -61,7 +62,7 @@ test.skipIf(!hasTools)(
 );
 
 test.for(["hail", "nrf52dk"])("an image for %s is what flash and install leave", async (board) => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const start = board === "hail" ? 0x1_0000 : 0;
   const kernel = [{ address: start, bytes: kernelBinary(start, 0x3_0000) }];
   const some = [await readTab(fixture("hashed.tab")), ...tabs];
@@ -98,7 +99,7 @@ test("apps follow a larger kernel, stop at the end of flash, and join those of a
 });
 
 test("image refuses a bad command line, and writes nothing", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const kernel = cli.write("k.bin", noise(64));
   const [tab, board] = [fixture("small.tab"), ["--board", "hail"]];
   await cli.fails(2, /End it in .bin, .hex or .uf2/, "image", kernel, board, "-o", "out.elf");
@@ -137,7 +138,7 @@ test.for([
 ])(
   "on %s, a kernel linked at %d stays there as a .bin, and in an image",
   async ([board, start, end]) => {
-    const cli = sandbox();
+    const cli = quickSandbox();
     const options = { board, format: "bin" };
     const kernel = await readKernelImage(cli.write("k.bin", kernelBinary(start, end)), options);
     const file = cli.write("all.bin", (await buildImage(kernel, [tabs[1]], options)).bytes);
@@ -151,7 +152,7 @@ test.for([
 
 test("a dump with a bootloader belongs at the start of flash, whatever the board's kernels do", async () => {
   const dump = boardFlash({ size: 0x6_0000, kernelEnd: 0x5_0000, attributes: {}, apps });
-  const file = sandbox().write("dump.bin", dump);
+  const file = quickSandbox().write("dump.bin", dump);
   expect(await readKernelImage(file, { board: "imix" })).toMatchObject([{ address: 0 }]);
   expect(await failureOf(planFlash([file], {}))).toContain("built for 0x0,");
 });

@@ -73,13 +73,12 @@ export function sandbox() {
     children.push(child);
     return Object.assign(child, { seen });
   };
-  const run = (...args) => start(args, { stdin: "ignore" });
 
   const self = {
     env,
     path,
     start,
-    run,
+    ...commandChecks((...args) => start(args, { stdin: "ignore" })),
     file: (name) => path("work", name),
     read: (name) => readFileSync(path("work", name)),
     write(name, content, options) {
@@ -89,20 +88,6 @@ export function sandbox() {
     },
     copy: (name) => self.write(name, readFileSync(fixture(name))),
     addProgram: (name, target = findProgram(name)) => symlinkSync(target, path("bin", name)),
-    async ok(...args) {
-      const result = await run(...args);
-      expect(result.exitCode, result.stderr).toBe(0);
-      return result;
-    },
-    json: async (...args) => JSON.parse((await self.ok(...args, "--output-format", "json")).stdout),
-    names: async (...args) => (await self.ok("list", "-q", ...args)).stdout.trim(),
-    async fails(status, pattern, ...args) {
-      const result = await run(...args);
-      expect(result.stderr).toMatch(pattern);
-      expect(result.stderr).not.toMatch(/^\s+at |Unexpected failure/m);
-      expect(result.exitCode, result.stderr).toBe(status);
-      return result;
-    },
     /** Makes a port look like a USB device to the CLI. */
     addUsbPort(
       name,
@@ -122,6 +107,28 @@ export function sandbox() {
     },
   };
   return self;
+}
+
+/** `run`, and the usual things to expect of it. */
+export function commandChecks(run) {
+  async function ok(...args) {
+    const result = await run(...args);
+    expect(result.exitCode, result.stderr).toBe(0);
+    return result;
+  }
+  return {
+    run,
+    ok,
+    json: async (...args) => JSON.parse((await ok(...args, "--output-format", "json")).stdout),
+    names: async (...args) => (await ok("list", "-q", ...args)).stdout.trim(),
+    async fails(status, pattern, ...args) {
+      const result = await run(...args);
+      expect(result.stderr).toMatch(pattern);
+      expect(result.stderr).not.toMatch(/^\s+at |Unexpected failure/m);
+      expect(result.exitCode, result.stderr).toBe(status);
+      return result;
+    },
+  };
 }
 
 export async function virtualBoard(options = {}) {

@@ -8,7 +8,7 @@ export const hasQemu = has("qemu-system-riscv32") && has(`${TOOLS}-as`);
 export async function qemuGuest(cli, bits = 32) {
   const run = execa({ cwd: cli.file(".") });
   await run(`${TOOLS}-as`, [
-    `-march=rv${bits}i`,
+    `-march=rv${bits}i_zicsr`,
     "-mno-relax",
     fixture("qemu/guest.s"),
     "-o",
