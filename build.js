@@ -1,6 +1,6 @@
 // Bundles into dist/. The library leaves its dependencies outside. The command line takes them in,
 // since finding and compiling their many small files would take longer than a small update does.
-import { spawnSync } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
@@ -37,6 +37,11 @@ const commandLinePlugin = {
 };
 
 rmSync("dist", { recursive: true, force: true });
+// TypeScript 7 writes the declarations in a tenth of the time. The generator needs the API of 6.
+spawn(process.execPath, ["node_modules/typescript-native/bin/tsc", "--noCheck"], {
+  stdio: "inherit",
+}).on("exit", (status) => (process.exitCode = status ?? 1));
+
 const [, { metafile }] = await Promise.all([
   build({
     ...common,

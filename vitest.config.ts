@@ -5,7 +5,7 @@ import { defineConfig } from "vitest/config";
 delete process.env.NODE_EXTRA_CA_CERTS;
 
 /** Node 20 optimises code that has run only briefly, which costs a test run more than it saves. */
-const optimiseLater = process.version.startsWith("v20.") ? ["--interrupt-budget=2000000"] : [];
+const optimiseLater = process.version.startsWith("v20.") ? ["--interrupt-budget=1000000"] : [];
 
 export default defineConfig({
   test: {
@@ -14,7 +14,7 @@ export default defineConfig({
     include: ["test/**/*.test.ts"],
     // Loading the source anew for each file would take longer than most files' tests.
     isolate: false,
-    execArgv: [...optimiseLater, "--max-semi-space-size=32"],
+    execArgv: [...optimiseLater, "--no-incremental-marking"],
     // Many tests wait on other processes.
     maxWorkers: Math.max(4, availableParallelism()),
     testTimeout: 120_000,
