@@ -4,8 +4,14 @@ import { defineConfig } from "vitest/config";
 // No test needs these certificates, and loading them would triple each start of Node.
 delete process.env.NODE_EXTRA_CA_CERTS;
 
-/** Node 20 optimises code that has run only briefly, which costs a test run more than it saves. */
-const optimiseLater = process.version.startsWith("v20.") ? ["--interrupt-budget=1000000"] : [];
+// The workers keep every core busy, so V8's background work gains nothing, and most of the code
+// that it would optimise runs only briefly. Later Nodes have no such budget.
+const v8Flags = [
+  "--single-threaded",
+  "--no-incremental-marking",
+  "--no-flush-bytecode",
+  ...(process.version.startsWith("v20.") ? ["--interrupt-budget=1000000"] : []),
+];
 
 export default defineConfig({
   test: {
@@ -14,7 +20,8 @@ export default defineConfig({
     include: ["test/**/*.test.ts"],
     // Loading the source anew for each file would take longer than most files' tests.
     isolate: false,
-    execArgv: [...optimiseLater, "--no-incremental-marking"],
+    execArgv: v8Flags,
+    experimental: { fsModuleCache: true },
     // Many tests wait on other processes.
     maxWorkers: Math.max(4, availableParallelism()),
     testTimeout: 120_000,

@@ -3,7 +3,8 @@ import { expect, test } from "vitest";
 import { listen } from "../../src/operations/listen.js";
 import { readFlash, writeFlash } from "../../src/operations/raw-flash.js";
 import { makeTbf, noise } from "../support/apps.js";
-import { eventually, sandbox } from "../support/cli.js";
+import { eventually } from "../support/cli.js";
+import { quickSandbox } from "../support/in-process.js";
 import { APPS, failed, failureOf, inProcess, toolBench } from "../support/rigs.js";
 import { three, threeAppFlash, withThreeApps } from "../support/three-apps.js";
 
@@ -11,7 +12,7 @@ const small = makeTbf({ name: "small" });
 const externalProbe = { probes: [{ serial: "50123456", product: "J-Link EDU" }] };
 
 async function kit(tools, chip) {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const bench = await toolBench(cli, tools, chip);
   bench.write(0, threeAppFlash);
   return { cli, bench, user: inProcess(cli) };
@@ -79,7 +80,7 @@ test("neither a deadline nor an interrupt cuts a probe's firmware update", async
 });
 
 test("J-Link does not read past the end of the smaller chip that a board name covers", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const bench = await toolBench(cli, ["JLinkExe"], { sectors: [{ size: 4096, count: 128 }] });
   const apps = [0x2_0000, 0x1_0000, 0x8000].map((size, at) => makeTbf({ name: `n${at}`, size }));
   bench.write(APPS, Buffer.concat(apps));
@@ -181,7 +182,7 @@ test("an nrfutil with no `read` leaves the work to J-Link, or says how to update
 });
 
 test("a kit on an external J-Link is found, locked or not, and shows where its flash ends", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const bench = await toolBench(cli, ["nrfutil"], {
     ...externalProbe,
     sectors: [{ size: 4096, count: 128 }],

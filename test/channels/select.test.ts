@@ -4,6 +4,7 @@ import { listDevices } from "../../src/channels/select.js";
 import { makeTbf } from "../support/apps.js";
 import { boardFlash } from "../support/boards.js";
 import { eventually, fixture, sandbox, virtualBoard } from "../support/cli.js";
+import { quickSandbox } from "../support/in-process.js";
 import { failed, failureOf, inProcess, rigFor, STM32F4, toolBench } from "../support/rigs.js";
 
 const small = makeTbf({ name: "small" });
@@ -53,7 +54,7 @@ test("a board's default channel comes before detection, and a missing tool is na
 });
 
 test("detection takes the first channel that sees a board, and resets nothing", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   const bench = await toolBench(cli, ["nrfutil", "st-info", "LinkServer", "probe-rs"]);
   const user = inProcess(cli);
   bench.write(0, boardFlash({ apps: [small] }));
@@ -66,7 +67,7 @@ test("detection takes the first channel that sees a board, and resets nothing", 
     "small",
     expect.stringContaining("Using jlink"),
   ]);
-  const { devices } = await cli.json("list-ports");
+  const { devices } = await cli.built.json("list-ports");
   expect(devices.map(({ channel, board }) => [channel, board])).toEqual([
     ["jlink", "nrf52dk"],
     ["nrfutil", "nrf52dk"],
@@ -105,7 +106,7 @@ test("a port that says Tock wins over others, and two of those must be chosen be
 
 describe("a device that contradicts --board", () => {
   async function nordicKit(tools) {
-    const cli = sandbox();
+    const cli = quickSandbox();
     const probes = [{ serial: "683123456", product: "J-Link OB-SAM3U128-V2-NordicSemi" }];
     const bench = await toolBench(cli, tools, { probes });
     cli.addUsbPort("ttyACM0", "/dev/no-such-port", {

@@ -47,7 +47,7 @@ test("listening resumes when the borrower is killed, and a killed listener block
 });
 
 test("a meeting place that others can reach is not used", async () => {
-  const cli = sandbox();
+  const cli = quickSandbox();
   mkdirSync(cli.path("tmp", `tockloader.${process.getuid()}`), { mode: 0o755 });
   expect((await cli.ok("list", (await virtualBoard({ link: "socket" })).flags)).stderr).toMatch(
     /is not private to this user/,
@@ -113,7 +113,7 @@ test("a dry run on several boards names each, in order", async () => {
     await virtualBoard({ link: "socket" }),
   ];
   const flags = boards.map((board) => board.flags);
-  const { stdout } = await sandbox().ok("install", "--dry-run", fixture("small.tab"), flags);
+  const { stdout } = await quickSandbox().ok("install", "--dry-run", fixture("small.tab"), flags);
   expect(stdout.match(/^\S+(?=: small: installed)/gm)).toEqual(boards.map(({ port }) => port));
 });
 

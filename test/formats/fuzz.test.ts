@@ -158,7 +158,8 @@ test.for(Object.keys(targets))(
         );
         const isTyped =
           error === undefined || (isTockloaderError(error) && error.code !== "internal");
-        expect(isTyped, (error?.cause ?? error)?.stack).toBe(true);
+        // Reading a stack is slow, so only that of a failure is read.
+        expect(isTyped, isTyped ? "" : (error.cause ?? error).stack).toBe(true);
       },
     );
     await fc.assert(property, { seed: Number(process.env.FUZZ_SEED ?? 3), numRuns });

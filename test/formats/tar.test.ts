@@ -1,6 +1,6 @@
 // Each archive is made by the real GNU tar, and must be read as that tar unpacks it.
 import { execFileSync } from "node:child_process";
-import { readdirSync, readFileSync, statSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { basename, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { Archive } from "../../src/formats/archive.js";
@@ -30,7 +30,9 @@ function made(script) {
   sh(script);
   const unpackedByTar = (bytes) => {
     cli.write("u", bytes);
-    sh("rm -rf ../out; mkdir ../out; tar -xf ../u -C ../out");
+    rmSync(cli.file("out"), { recursive: true, force: true });
+    mkdirSync(cli.file("out"));
+    execFileSync("tar", ["-xf", cli.file("u"), "-C", cli.file("out")], { stdio: "pipe" });
     const paths = readdirSync(cli.file("out"), { recursive: true });
     return paths
       .map((path) => join(cli.file("out"), path))
