@@ -6,7 +6,8 @@ import { BASE_SIZE, encodePadding, factsOf } from "../formats/tbf/header.js";
 import { limits } from "../support/limits.js";
 import { between } from "../support/ranges.js";
 import { hex, parseUint32, plural } from "../support/text.js";
-import type { Incoming, InstallPlan } from "./install-plan.js";
+import type { InstallPlan } from "./install-plan.js";
+import type { Incoming } from "./install-request.js";
 
 /** Lays apps out as `--layout` says, whatever the MPU needs: `T` is an app, `p512` is padding. */
 export function planExplicitLayout(

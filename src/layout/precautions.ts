@@ -5,7 +5,7 @@ import type { AppList } from "../formats/tbf/entries.js";
 import type { Kernel } from "../kernel/boot.js";
 import { loaderDoubt, ramSizeDoubt, slotDoubt, versionDoubt } from "../kernel/doubts.js";
 import type { Precaution } from "./draft.js";
-import type { PlannedApp } from "./install-plan.js";
+import type { PlannedApp } from "./install-request.js";
 import { appsThatRun, ranBeforeCut, runningIn } from "./running-apps.js";
 import type { Layout } from "./searches.js";
 

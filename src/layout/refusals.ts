@@ -4,7 +4,7 @@ import { TockloaderError } from "../errors/error.js";
 import { between, byAddress, contains, hexRange, overlaps, type Range } from "../support/ranges.js";
 import { hex, quoted } from "../support/text.js";
 import type { Space } from "./draft.js";
-import type { PlannedApp } from "./install-plan.js";
+import type { PlannedApp } from "./install-request.js";
 import { fitsEmptyBoard, isFixed } from "./placement.js";
 import type { Stopped } from "./running-apps.js";
 import { fixedSpotsOf, gapsAround } from "./spots.js";

@@ -3,7 +3,7 @@
 import { makeFooter } from "../formats/tbf/footers.js";
 import { leastSizeOf } from "../formats/tbf/shrink.js";
 import type { Range } from "../support/ranges.js";
-import type { InstallRequest, PlannedApp } from "./install-plan.js";
+import type { InstallRequest, PlannedApp } from "./install-request.js";
 import { appsThatRun } from "./running-apps.js";
 import { searchesFor, withFewest } from "./searches.js";
 import type { Sizable } from "./spots.js";

@@ -7,7 +7,7 @@ import { byAddress, powerOfTwoAtLeast } from "../support/ranges.js";
 import { quoted } from "../support/text.js";
 import { partitionByKind } from "../support/unions.js";
 import type { Placed } from "./draft.js";
-import type { PlannedApp } from "./install-plan.js";
+import type { PlannedApp } from "./install-request.js";
 import { hasNote, isVacant, wasHidden } from "./notes.js";
 import type { Sizable } from "./spots.js";
 

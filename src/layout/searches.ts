@@ -2,7 +2,7 @@
 
 import type { Range } from "../support/ranges.js";
 import { placedAt, type Demands, type Placed } from "./draft.js";
-import type { InstallRequest, PlannedApp } from "./install-plan.js";
+import type { InstallRequest, PlannedApp } from "./install-request.js";
 import { fitsEmptyBoard, isFixed, place, type Arrangement } from "./placement.js";
 import { runningIn } from "./running-apps.js";
 import type { Fit } from "./spots.js";

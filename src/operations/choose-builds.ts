@@ -6,7 +6,7 @@ import { TockloaderError, usageError } from "../errors/error.js";
 import { allowedBoards, buildsFor } from "../formats/builds.js";
 import { decodeBuild, type Tab } from "../formats/tab.js";
 import { factsOf } from "../formats/tbf/header.js";
-import type { Incoming } from "../layout/install-plan.js";
+import type { Incoming } from "../layout/install-request.js";
 import { quoted } from "../support/text.js";
 
 /** Takes from a TAB the builds that suit this board. */
