@@ -21,7 +21,8 @@ export const dumpLines = {
 };
 
 export function isFaultedProcess(line: string): boolean {
-  return dumpLines.process.exec(line)?.[2]?.includes("Fault") ?? false;
+  // Most lines are spared the pattern, which is slow.
+  return line.includes("Fault") && (dumpLines.process.exec(line)?.[2]?.includes("Fault") ?? false);
 }
 
 /** Whether the lines end as a memory map does, which is all that the process console prints. */
