@@ -1,5 +1,6 @@
 import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
+import { FileOrder } from "./test/support/file-order.js";
 
 // No test needs these certificates, and loading them would triple each start of Node.
 delete process.env.NODE_EXTRA_CA_CERTS;
@@ -24,6 +25,7 @@ export default defineConfig({
     experimental: { fsModuleCache: true },
     // Many tests wait on other processes.
     maxWorkers: Math.max(4, availableParallelism()),
+    sequence: { sequencer: FileOrder },
     testTimeout: 120_000,
     hookTimeout: 60_000,
   },

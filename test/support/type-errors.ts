@@ -2,7 +2,14 @@ import { resolve } from "node:path";
 import { execa } from "execa";
 
 const flags = [
-  ["--ignoreConfig", "--noEmit", "--strict", "--noUnusedLocals", "--skipLibCheck"],
+  [
+    "--ignoreConfig",
+    "--noEmit",
+    "--strict",
+    "--noUnusedLocals",
+    "--skipLibCheck",
+    "--singleThreaded",
+  ],
   ["--module", "nodenext", "--target", "es2023", "--lib", "es2023", "--pretty", "false"],
   ["--types", "node", "--typeRoots", resolve("node_modules/@types")],
 ].flat();
