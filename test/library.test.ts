@@ -70,7 +70,7 @@ test("`flash` guesses no address, and takes no app", async () => {
 test("`listDevices` and `explain`", async () => {
   const cli = sandbox();
   cli.addUsbPort("ttyACM7", "/dev/ttyPRETEND");
-  for (const [key, value] of Object.entries(cli.env)) vi.stubEnv(key, value);
+  cli.stubEnv();
   expect(await listDevices().finally(vi.unstubAllEnvs)).toMatchObject([
     { channel: "serial", flags: ["--port", "/dev/ttyPRETEND"] },
   ]);

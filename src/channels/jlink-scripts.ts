@@ -4,6 +4,7 @@ import { writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { withFileErrors } from "../files/file-errors.js";
 import { inScratchFolder } from "../files/scratch.js";
+import { lengthOf } from "../support/ranges.js";
 import { hex } from "../support/text.js";
 import { UNATTENDED } from "../transports/jlink-commander.js";
 import { Tool, type RunOptions } from "../transports/tool.js";
@@ -15,7 +16,7 @@ export function fileAndAddress({ file, address }: Transfer): string {
 }
 
 export function placeOf(transfers: readonly Transfer[]): RunOptions & { cwd: string } {
-  const bytes = transfers.reduce((sum, { length }) => sum + length, 0);
+  const bytes = lengthOf(transfers);
   return { cwd: dirname(transfers[0]?.file ?? ""), address: transfers[0]?.address, bytes };
 }
 

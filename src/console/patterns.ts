@@ -5,7 +5,7 @@ import { createRequire } from "node:module";
 import type * as V8 from "node:v8";
 import type * as Vm from "node:vm";
 import { systemCode, usageError } from "../errors/error.js";
-import { quoted } from "../support/text.js";
+import { literalPattern, quoted } from "../support/text.js";
 
 /** A string is looked for as it is. */
 export type Pattern = string | RegExp;
@@ -32,7 +32,7 @@ export class Searcher {
     this.#pattern = pattern;
     this.#expression =
       typeof pattern === "string"
-        ? new RegExp(pattern.replaceAll(/[$()*+.?[\\\]^{|}]/g, "\\$&"))
+        ? new RegExp(literalPattern(pattern))
         : new RegExp(pattern.source, pattern.flags.replaceAll(/[gy]/g, ""));
   }
 

@@ -1,4 +1,4 @@
-import { hex, plural, printable, quoted } from "../support/text.js";
+import { hex, plural, printable, quoted, quotedList } from "../support/text.js";
 
 export const exitStatus = {
   internal: 1,
@@ -147,7 +147,7 @@ const table = {
   "out-of-range": define<Worded & { address: number }>("badInput", asWorded),
   "not-found": define<Worded>("badInput", asWorded),
   "app-sticky": define<{ apps: readonly string[] }>("badInput", ({ apps }) => [
-    `Nothing was removed: ${apps.map(quoted).join(", ")} ${apps.length > 1 ? "are" : "is"} sticky.`,
+    `Nothing was removed: ${quotedList(apps)} ${apps.length > 1 ? "are" : "is"} sticky.`,
     "Pass --force to remove sticky apps.",
   ]),
   "list-damaged": define<{ address: number; problem: string }>("badInput", (facts) => [

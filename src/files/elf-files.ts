@@ -1,6 +1,6 @@
 // Finds and reads ELFs, and the source files that they name.
 
-import { open, readdir, stat } from "node:fs/promises";
+import { readdir, stat } from "node:fs/promises";
 import { basename, dirname, isAbsolute, join, resolve } from "node:path";
 import { joinPath } from "../formats/elf/dwarf-lines.js";
 import { badElf, decodeElf, type Elf } from "../formats/elf/elf.js";
@@ -9,7 +9,7 @@ import { isElf } from "../formats/elf/magic.js";
 import type { Build } from "../formats/tab.js";
 import { limits } from "../support/limits.js";
 import { decodeTextFile } from "../support/text.js";
-import { readInput, regularFile, withFileErrors } from "./disk.js";
+import { readInput, regularFile, startOf, withFileErrors } from "./disk.js";
 
 /** Cargo's target/BOARD/TRIPLE/release/examples is this far below a project. */
 const FOLDERS_ABOVE_ELF = 5;
@@ -75,11 +75,5 @@ export async function sourceLine(
 }
 
 async function startsAsElf(file: string): Promise<boolean> {
-  if (!(await stat(file)).isFile()) return false;
-  const handle = await open(file);
-  try {
-    return isElf((await handle.read(Buffer.alloc(4), 0, 4, 0)).buffer);
-  } finally {
-    await handle.close();
-  }
+  return (await stat(file)).isFile() && isElf(await startOf(file));
 }

@@ -1,4 +1,4 @@
-// Changes a regular file, and keeps everything else about it. The change is made in a copy, a
+// Changes a regular file, and keeps everything else about it. The change is made in a
 // copy beside the file that is then renamed over it, so that a reader or a crash sees all of the
 // change or none. Where a copy could not stand in for the file, the change is made in place.
 import {

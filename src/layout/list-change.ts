@@ -3,7 +3,7 @@
 import type { AppList, AppRegion, Entry } from "../formats/tbf/entries.js";
 import { BASE_SIZE } from "../formats/tbf/header.js";
 import { SHORTEST_LOOK } from "../formats/tbf/walk.js";
-import { endOf, rangeOf, type Patch, type Range } from "../support/ranges.js";
+import { endOf, lengthOf, rangeOf, type Patch, type Range } from "../support/ranges.js";
 
 export interface NewApp extends Patch {
   readonly name: string;
@@ -36,7 +36,7 @@ export function tailOf(change: ListChange): Range {
 }
 
 export function leavesGap(change: ListChange): boolean {
-  const taken = keptBy(change).reduce((sum, { length }) => sum + length, 0);
+  const taken = lengthOf(keptBy(change));
   return change.region.start + taken < tailOf(change).address;
 }
 

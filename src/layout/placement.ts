@@ -1,6 +1,6 @@
 // The search for a spot for each of some apps, around what stands in flash, under the kernel's rules.
 
-import { byAddress, endOf } from "../support/ranges.js";
+import { byAddress, endOf, lengthOf } from "../support/ranges.js";
 import {
   Draft,
   type Habit,
@@ -60,7 +60,7 @@ export function place<App extends Placeable>(
 function mightFit<App extends Placeable>(problem: Problem<App>): boolean {
   const { unplaced, standing, damaged, region, kernel, fit } = problem;
   const gaps = gapsAround([...standing, ...damaged].toSorted(byAddress), region);
-  let free = gaps.reduce((sum, { length }) => sum + length, 0);
+  let free = lengthOf(gaps);
   for (const { builds, home } of unplaced) {
     const spots = builds.flatMap((build) => spotsOf(build, gaps, kernel.protection, fit, home));
     free -= spots.reduce((least, { length }) => Math.min(least, length), Infinity);

@@ -1,7 +1,7 @@
 import { TockloaderError, usageError } from "../errors/error.js";
 import type { AppEntry } from "../formats/tbf/entries.js";
 import type { Session } from "../session/session.js";
-import { quoted } from "../support/text.js";
+import { quoted, quotedList } from "../support/text.js";
 
 export interface AppChoice {
   /** Picks, by index, among several apps when none was named. */
@@ -16,7 +16,7 @@ export async function chooseApps(
   choice: AppChoice,
 ): Promise<AppEntry[]> {
   const installed = apps.map(({ app }) => app.name);
-  const holds = apps.length > 0 ? `It has ${installed.map(quoted).join(", ")}.` : "It has no apps.";
+  const holds = apps.length > 0 ? `It has ${quotedList(installed)}.` : "It has no apps.";
   if (names.length === 0 && apps.length > 1) {
     if (!choice.chooseApps)
       throw usageError(

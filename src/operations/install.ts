@@ -4,7 +4,7 @@ import type { ListChange } from "../layout/list-change.js";
 import { changeList, type ChangeOptions } from "../session/change-list.js";
 import { withSession, type SessionOptions } from "../session/session.js";
 import { rangeOf, type Range } from "../support/ranges.js";
-import { quoted } from "../support/text.js";
+import { quotedList } from "../support/text.js";
 import { partitionByKind } from "../support/unions.js";
 import { changeListByMoving, type MoveOptions } from "./move-apps.js";
 import { planApps, type PlannedApps, type PlanOptions } from "./plan-apps.js";
@@ -91,5 +91,5 @@ function outcomes(
 }
 
 function adviceIfStopped(names: readonly string[]): string {
-  return `Each of ${names.map(quoted).join(", ")} is now its old self, its new self, or absent. Every other app is whole. Run the same command again to finish.`;
+  return `Each of ${quotedList(names)} is now its old self, its new self, or absent. Every other app is whole. Run the same command again to finish.`;
 }

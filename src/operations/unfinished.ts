@@ -11,7 +11,7 @@ import { MoveSteps } from "../session/move-steps.js";
 import { restOfMove } from "../session/rest-of-move.js";
 import type { Session } from "../session/session.js";
 import { paint } from "../support/ranges.js";
-import { quoted } from "../support/text.js";
+import { quotedList } from "../support/text.js";
 import { partitionByKind } from "../support/unions.js";
 import { ifMoveStopped } from "./move-apps.js";
 
@@ -52,7 +52,8 @@ export async function findUnfinished(list: AppList): Promise<Unfinished | undefi
     .map(({ name }) => name)
     .filter((name) => !installed.some(({ app }) => app.name === name));
   return {
-    problem: missing.length > 0 ? `${problem}, and the board lacks ${namesOf(missing)}` : problem,
+    problem:
+      missing.length > 0 ? `${problem}, and the board lacks ${quotedList(missing)}` : problem,
     remedy: "Run that command again: it puts the apps back by itself.",
     missing,
   };
@@ -83,7 +84,7 @@ export async function readWholeAppList(
     lastingNote,
   });
   const { content } = await changeList(session, whole, { dryRun: true, ifStopped });
-  const names = namesOf(record.apps.map(({ name }) => name));
+  const names = quotedList(record.apps.map(({ name }) => name));
   session.log.info(
     `${options.dryRun ? "Would finish" : "Finishing"} the move of ${names}, which was cut off.`,
   );
@@ -112,15 +113,11 @@ function giveUp(
 ): void {
   const folder = moveFolder(number);
   const problem = record
-    ? `A move of ${namesOf(record.apps.map(({ name }) => name))} was cut off, and the board has been changed since. Their copies are in ${folder}.`
+    ? `A move of ${quotedList(record.apps.map(({ name }) => name))} was cut off, and the board has been changed since. Their copies are in ${folder}.`
     : `A move of apps was cut off, so some may be missing, and its record ${folder} is missing or damaged on this computer.`;
   if (force) return log.warning(`${problem} Going on without putting them back.`);
   const remedy = record
     ? "Pass --force to go on, and give `install` the copies of those that `list` does not show."
     : "Run the command on the computer that began the move, or copy that folder here. --force goes on without those apps.";
   throw refusal(problem, remedy);
-}
-
-function namesOf(names: readonly string[]): string {
-  return names.map(quoted).join(", ");
 }

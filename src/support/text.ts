@@ -18,6 +18,15 @@ export function quoted(text: string): string {
   return `"${printable(text)}"`;
 }
 
+export function quotedList(texts: readonly string[]): string {
+  return texts.map(quoted).join(", ");
+}
+
+/** The source of a regular expression that matches just this text. */
+export function literalPattern(text: string): string {
+  return text.replaceAll(/[$()*+.?[\\\]^{|}]/g, "\\$&");
+}
+
 /** Reads decimal, 0x, 0o or 0b digits, with optional underscores between them. */
 export function parseBigInteger(text: string): bigint | undefined {
   const digits = text.trim().replaceAll(/(?<=[\da-f])_(?=[\da-f])/gi, "");

@@ -29,7 +29,7 @@ describe.for(kinds)("%s", (kind) => {
   async function opened(purpose) {
     const { cli, rig } = await setUp();
     rig.write(APPS - 4096, noise(5 * 4096));
-    for (const [name, value] of Object.entries(cli.env)) vi.stubEnv(name, value);
+    cli.stubEnv();
     const channel = await selectChannel(rig.options);
     expect(channel.kind).toBe(kind);
     await channel.open(purpose);

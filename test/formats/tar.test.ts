@@ -16,18 +16,16 @@ const sorted = (pairs) =>
 /** Runs `script` in a folder with metadata.toml, a.tbf, b.tbf and holes.tbf, to make the file T. */
 function made(script) {
   const cli = sandbox();
-  const sh = (text) =>
-    execFileSync("sh", ["-ec", text], {
-      cwd: cli.file("in"),
-      env: { ...process.env, T: cli.file("t"), LONG },
-      stdio: "pipe",
-    });
   cli.write("in/metadata.toml", 'name = "x"\n');
   cli.write("in/a.tbf", noise(700, "a"));
   cli.write("in/b.tbf", noise(512, "b"));
   const islands = Array.from({ length: 30 }, (_, at) => Buffer.concat([noise(9, at)], 1536));
   cli.write("in/holes.tbf", Buffer.concat([Buffer.alloc(1024), ...islands]));
-  sh(script);
+  execFileSync("sh", ["-ec", script], {
+    cwd: cli.file("in"),
+    env: { ...process.env, T: cli.file("t"), LONG },
+    stdio: "pipe",
+  });
   const unpackedByTar = (bytes) => {
     cli.write("u", bytes);
     rmSync(cli.file("out"), { recursive: true, force: true });

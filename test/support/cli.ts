@@ -78,6 +78,10 @@ export function sandbox() {
     env,
     path,
     start,
+    /** Gives this process the sandbox's environment, until `vi.unstubAllEnvs`. */
+    stubEnv() {
+      for (const [name, value] of Object.entries(env)) vi.stubEnv(name, value);
+    },
     ...commandChecks((...args) => start(args, { stdin: "ignore" })),
     file: (name) => path("work", name),
     read: (name) => readFileSync(path("work", name)),

@@ -22,7 +22,7 @@ async function runHere(cli, words) {
       return true;
     }),
   );
-  for (const [key, value] of Object.entries(cli.env)) vi.stubEnv(key, value);
+  cli.stubEnv();
   const folder = process.cwd();
   process.chdir(cli.file("."));
   try {

@@ -29,7 +29,7 @@ export function inProcess(cli, common = {}) {
   const onEvent = ({ kind, message }) =>
     ["info", "warning"].includes(kind) && said.push(`${kind}: ${message}`);
   async function withOptions(work, more) {
-    for (const [name, value] of Object.entries(cli.env)) vi.stubEnv(name, value);
+    cli.stubEnv();
     try {
       return await work({ ...common, onEvent, ...more });
     } finally {

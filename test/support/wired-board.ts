@@ -17,7 +17,7 @@ export function wiredBoard(options = {}) {
   const { hasResetLine = !nativeUsb, onWindows, bytewise } = options;
   const cli = sandbox();
   if (vendor) cli.addUsbPort("ttyUSB9", PATH, { vendor, product: "Board - TockOS" });
-  for (const [name, value] of Object.entries(cli.env)) vi.stubEnv(name, value);
+  cli.stubEnv();
   const realBinding = SerialPort.binding;
   vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout", "performance"] });
   vi.setTimerTickMode("nextTimerAsync");

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { setFlag } from "../../operations/set-flag.js";
-import { quoted } from "../../support/text.js";
+import { quotedList } from "../../support/text.js";
 import { boardCommand, type BoardFlags } from "../board-flags.js";
 import { oneBoard } from "../boards.js";
 
@@ -18,7 +18,7 @@ export function addFlagCommands(program: Command): void {
       .action(async (names: string[], flags: BoardFlags) => {
         const { channel, options, log } = await oneBoard(flags);
         const changed = await setFlag(channel, names, flag, isSet, options);
-        log.info(`${isSet ? "Now" : "No longer"} ${flag}: ${changed.map(quoted).join(", ")}.`);
+        log.info(`${isSet ? "Now" : "No longer"} ${flag}: ${quotedList(changed)}.`);
       });
   }
 }

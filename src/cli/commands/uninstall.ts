@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { eraseApps } from "../../operations/erase-apps.js";
 import { uninstall } from "../../operations/uninstall.js";
-import { quoted } from "../../support/text.js";
+import { quotedList } from "../../support/text.js";
 import { boardCommand, type BoardFlags } from "../board-flags.js";
 import { eachBoard } from "../boards.js";
 import { featuring } from "../help.js";
@@ -19,7 +19,7 @@ export function addUninstall(program: Command): void {
     .action((names: string[], flags: Flags) =>
       eachBoard(flags, async ({ channel, options, log }) => {
         const removed = await uninstall(channel, names, options);
-        log.info(`${flags.dryRun ? "Would remove" : "Removed"} ${removed.map(quoted).join(", ")}.`);
+        log.info(`${flags.dryRun ? "Would remove" : "Removed"} ${quotedList(removed)}.`);
       }),
     );
 
@@ -30,9 +30,7 @@ export function addUninstall(program: Command): void {
       eachBoard(flags, async ({ channel, options, log }) => {
         const kept = await eraseApps(channel, options);
         const except =
-          kept.length > 0
-            ? ` but the sticky ${kept.map(quoted).join(", ")}. --force erases those too`
-            : "";
+          kept.length > 0 ? ` but the sticky ${quotedList(kept)}. --force erases those too` : "";
         const what = flags.wipe ? "all of app flash" : "all apps";
         log.info(`${flags.dryRun ? "Would erase" : "Erased"} ${what}${except}.`);
       }),

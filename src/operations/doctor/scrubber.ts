@@ -5,7 +5,7 @@ import { homedir, hostname, userInfo } from "node:os";
 import type { TockloaderError } from "../../errors/error.js";
 import { attempt } from "../../support/attempt.js";
 import type { TockloaderEvent } from "../../support/events.js";
-import { printable } from "../../support/text.js";
+import { literalPattern, printable } from "../../support/text.js";
 import type { Check } from "./check.js";
 
 type Rule = readonly [RegExp, (found: string) => string];
@@ -46,7 +46,7 @@ export class Scrubber {
     // Tools differ on leading zeros, and a serial number can stand inside a longer name.
     for (const form of [serial, serial.replace(/^0+/, "")]) {
       if (form.length >= SHORTEST_SERIAL)
-        this.#words.set(form, [new RegExp(escaped(form), "gi"), masked]);
+        this.#words.set(form, [new RegExp(literalPattern(form), "gi"), masked]);
     }
   }
 
@@ -97,7 +97,7 @@ export class Scrubber {
 
   #learn(word: string | undefined, shown: string): void {
     if (!word) return;
-    const pattern = new RegExp(`(?<![\\da-zA-Z<])${escaped(word)}(?![\\da-zA-Z>])`, "g");
+    const pattern = new RegExp(`(?<![\\da-zA-Z<])${literalPattern(word)}(?![\\da-zA-Z>])`, "g");
     this.#words.set(word, [pattern, () => shown]);
   }
 }
@@ -105,8 +105,4 @@ export class Scrubber {
 /** The end of a long one is enough to tell two boards apart. */
 function masked(serial: string): string {
   return `***${serial.length >= 8 ? serial.slice(-3) : ""}`;
-}
-
-function escaped(text: string): string {
-  return text.replaceAll(/[$()*+.?[\\\]^{|}]/g, "\\$&");
 }
