@@ -1,6 +1,7 @@
 // The options of commands that take an app as an ELF.
 
 import { InvalidArgumentError, type Command } from "commander";
+import { flagName } from "../channels/channel-spec.js";
 import { usageError } from "../errors/error.js";
 import { readTab } from "../files/tab-files.js";
 import { isElfBuild } from "../formats/builds.js";
@@ -31,9 +32,8 @@ export async function readApps(sources: readonly string[], flags: ElfFlags): Pro
   const tabs = await Promise.all(sources.map((source) => readTab(source, options)));
   const [idle] = Object.entries(given).find(([, value]) => value !== undefined) ?? [];
   if (idle === undefined || tabs.some(({ builds }) => builds.some(isElfBuild))) return tabs;
-  const flag = `--${idle.replace(/[A-Z]/, (capital) => `-${capital.toLowerCase()}`)}`;
   throw usageError(
-    `${flag} is for an app given as an ELF, and none of the files is one.`,
+    `${flagName(idle)} is for an app given as an ELF, and none of the files is one.`,
     "Leave it out. `tockloader tbf tlv modify` changes the header of a TAB.",
   );
 }

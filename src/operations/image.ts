@@ -18,9 +18,9 @@ import {
   contains,
   endOf,
   hexRange,
-  mergeRanges,
   paint,
   rangeOf,
+  runsOf,
   type Patch,
 } from "../support/ranges.js";
 import { hex } from "../support/text.js";
@@ -62,11 +62,7 @@ export async function buildImage(
     warning("No UF2 family is known for this board, so the file has none.");
   const { apps, area } =
     tabs.length > 0 ? await placeApps(kernel, tabs, options) : { apps: [], area: [] };
-  const pieces = [...kernel, ...area];
-  const image = mergeRanges(pieces.map(rangeOf)).map((range) => ({
-    address: range.address,
-    bytes: paint(range, pieces),
-  }));
+  const image = runsOf([...kernel, ...area]);
   const bytes = encodeImage(image, options.format, uf2Family);
   return { bytes, address: spanOf(image).address, apps };
 }

@@ -9,6 +9,7 @@ import {
   mergeRanges,
   paint,
   rangeOf,
+  runsOf,
   type Patch,
   type Range,
 } from "../support/ranges.js";
@@ -78,13 +79,6 @@ export function crcComparer(
       return wrong;
     },
   };
-}
-
-function runsOf(patches: readonly Patch[]): Patch[] {
-  return mergeRanges(patches.map(rangeOf)).map((range) => ({
-    address: range.address,
-    bytes: paint(range, patches),
-  }));
 }
 
 function isHeld(patch: Patch, present: readonly Patch[]): boolean {

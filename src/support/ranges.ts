@@ -103,6 +103,14 @@ export function paint(range: Range, patches: readonly Patch[], fill = 0xff): Buf
   return canvas;
 }
 
+/** Joins the patches that touch or overlap. Later ones win. */
+export function runsOf(patches: readonly Patch[]): Patch[] {
+  return mergeRanges(patches.map(rangeOf)).map((range) => ({
+    address: range.address,
+    bytes: paint(range, patches),
+  }));
+}
+
 export function slices(range: Range, size: number): Range[] {
   return Array.from({ length: Math.ceil(range.length / size) }, (_, index) => ({
     address: range.address + index * size,
